@@ -33,7 +33,13 @@ def cache_folder(build: Path) -> Path:
 
 def _run(notebook: NotebookNode, variables: Mapping[str, str]) -> float | Exception:
     """Fill in the notebook's outputs; return the seconds taken, or what went wrong."""
-    client = NotebookClient(notebook, timeout=600, record_timing=False, coalesce_streams=True)
+    client = NotebookClient(
+        notebook,
+        timeout=600,
+        record_timing=False,
+        coalesce_streams=True,
+        shutdown_kernel="immediate",  # An orderly exit spends a second on freeing memory.
+    )
     start = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
         try:

@@ -5,7 +5,17 @@ from typing import Any
 
 from sphinx.application import Sphinx
 
-from tools.extension import citations, downloads, execution, folds, latex, numbering, previews, web
+from tools.extension import (
+    citations,
+    downloads,
+    execution,
+    folds,
+    latex,
+    numbering,
+    previews,
+    speed,
+    web,
+)
 
 
 def forget_a_failed_build(app: Sphinx, error: Exception | None) -> None:
@@ -17,6 +27,6 @@ def forget_a_failed_build(app: Sphinx, error: Exception | None) -> None:
 def setup(app: Sphinx) -> dict[str, Any]:
     app.keep_going = True  # As the Makefile's `-W --keep-going`, for a build without make.
     app.connect("build-finished", forget_a_failed_build)
-    for part in (citations, downloads, execution, folds, latex, numbering, previews, web):
+    for part in (citations, downloads, execution, folds, latex, numbering, previews, speed, web):
         part.setup(app)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -12,7 +12,11 @@ from tools.pages import chapter_number, page_number
 
 
 def renumber(app: Sphinx, env: BuildEnvironment) -> list[str]:
-    """Replace Sphinx's numbers, and have every page written with the new ones."""
+    """Replace Sphinx's numbers, and have every page written with the new ones.
+
+    Sphinx does not record which pages cite a result or an equation, so writing only
+    those that changed would leave old numbers in the others.
+    """
     names = {docname: PurePosixPath(docname).name for docname in env.tocs}
     names = {docname: name for docname, name in names.items() if page_number(name)}
     sections: dict[str, Any] = env.toc_secnumbers

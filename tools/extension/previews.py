@@ -5,6 +5,7 @@ but may not fetch another page.
 """
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,9 @@ from bs4 import BeautifulSoup, Tag
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.transforms.post_transforms import SphinxPostTransform
+
+# No preview holds a code cell, and its coloured words are most of the tags on a page.
+_CELL_CODE = re.compile(r'(<div class="cell_input.*?<pre>).*?(</pre>)', re.S)
 
 
 class MarkLinks(SphinxPostTransform):
@@ -54,7 +58,7 @@ def write_previews(
 ) -> None:
     if doctree is None:
         return
-    body = BeautifulSoup(context["body"], "html.parser")
+    body = BeautifulSoup(_CELL_CODE.sub(r"\1\2", context["body"]), "html.parser")
     previews = {str(target["id"]): _without_ids(html) for target, html in _previews(body)}
     if previews:
         script = f"document.currentScript.previews = {json.dumps(previews)};\n"
