@@ -227,6 +227,7 @@ def test_continuing_diagnoses(estimator, cause, beta):
 def test_continuing_accepts(estimator, beta):
     report = pg.audit.continuing(lambda s, r: estimator(s, r, beta), beta=beta, rng=0)
     assert report.passed, report
+    assert "times that of GPOMDP." in report.verdict
 
 
 @pytest.mark.parametrize("beta", [0.9, 0.99])

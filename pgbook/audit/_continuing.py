@@ -179,7 +179,7 @@ def _no_bias_seen(evidence: Evidence, truth: Array, forgiven: float, method: str
         return Report(False, _report.verdict("✗ Too noisy to judge.", reach, advice, method))
     gpomdp = evidence.suspects[0]
     ratio = evidence.gradients.var(axis=0).sum() / gpomdp.numbers.var(axis=0).sum()
-    return _report.unbiased(evidence.mean, truth, float(ratio), reach, method)
+    return _report.unbiased(evidence.mean, truth, float(ratio), "GPOMDP", reach, method)
 
 
 def _controlled(found: Array, controls: list[Array]) -> Estimate:

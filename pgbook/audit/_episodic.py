@@ -133,7 +133,7 @@ def _judge(estimator: Estimator, discount: float) -> Report:
     )
     if all(f.passed for f in findings):
         ratio = np.prod([f.variance_ratio for f in findings]) ** (1 / len(findings))
-        return _report.unbiased(mean, truth, float(ratio), method, *SCOPE)
+        return _report.unbiased(mean, truth, float(ratio), "reward-to-go", method, *SCOPE)
     if all(f.passed or f.swamped for f in findings):
         advice = "Its results are so large that round-off hides their mean. Is a baseline far off?"
         return Report(False, _report.verdict("✗ Too noisy to judge.", advice, method))

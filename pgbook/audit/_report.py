@@ -59,9 +59,9 @@ def verdict(headline: str, *paragraphs: str) -> str:
     return "\n".join([headline, *body])
 
 
-def unbiased(mean: Array, truth: Array, variance_ratio: float, *method: str) -> Report:
-    """Report an estimator whose mean is right."""
-    variance = f"Variance: {show(variance_ratio, 3)} times that of reward-to-go."
+def unbiased(mean: Array, truth: Array, variance_ratio: float, rival: str, *method: str) -> Report:
+    """Report an estimator whose mean is right, with its variance as a multiple of `rival`'s."""
+    variance = f"Variance: {show(variance_ratio, 3)} times that of {rival}."
     text = verdict("✓ Unbiased.", variance, *method)
     return Report(True, text, (), *miss(mean, truth), variance_ratio)
 
