@@ -77,4 +77,4 @@ def test_a_page_runs_into_a_pipe_that_is_not_utf8():
     command = [sys.executable, "-m", "tools.run", "tests/sample/book/13-sums.md"]
     result = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True)
     assert result.returncode == 0, result.stderr
-    assert rb"\u2713" in result.stdout
+    assert b"OK " in result.stdout

@@ -4,7 +4,6 @@ import re
 
 import pytest
 
-from tools.mutations import waiting
 from tools.pages import BOOK, all_pages, page_number
 
 CHAPTERS = {page_number(page.name): page for page in all_pages() if page.name[0].isdigit()}
@@ -50,7 +49,7 @@ ROUTES = routes((BOOK / "index.md").read_text("utf-8"))
 
 @pytest.mark.parametrize("page", CHAPTERS.values(), ids=lambda page: page.name)
 def test_a_chapter_says_what_it_needs(page):
-    assert needs(page.text) is not None or page.name in waiting(), (
+    assert needs(page.text) is not None, (
         'write "The page needs Chapter N." or "The page needs no other chapter." in its opening'
     )
 

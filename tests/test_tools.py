@@ -225,14 +225,11 @@ def test_every_result_has_a_cell_that_could_prove_it_wrong(page):
     strays = mutations.strays(page, mutations_of(page))
     assert not strays, "\n".join(strays)
     gaps = mutations.untested(page, mutations_of(page))
-    if page.name in mutations.waiting():
-        assert gaps, f"remove {page.name} from tests/mutations/waiting.txt"
-    else:
-        assert not gaps, "\n".join(gaps)
+    assert not gaps, "\n".join(gaps)
 
 
-def test_no_mutations_wait_for_a_page_that_is_not_there():
-    names = {path.stem for path in mutations.FOLDER.glob("*.toml")} | set(mutations.waiting())
+def test_every_file_of_mutations_belongs_to_a_page():
+    names = {path.stem for path in mutations.FOLDER.glob("*.toml")}
     assert names <= {page.name for page in all_pages()}
 
 

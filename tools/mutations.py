@@ -11,7 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from tools import ROOT, tolerate_any_stream
+from pgbook._base.format import fit, say
+from tools import ROOT
 from tools.environment import PACKAGE, WORKERS, cell_environment
 from tools.pages import Cell, Page, select
 from tools.run import Branch, Outcome, run_branches, run_cells
@@ -76,12 +77,6 @@ def mutations_of(page: Page) -> list[Mutation]:
     path = FOLDER / f"{page.name}.toml"
     entries = tomllib.loads(path.read_text("utf-8")).get("mutation", []) if path.exists() else []
     return [Mutation(**entry) for entry in entries]
-
-
-def waiting() -> list[str]:
-    """Return the pages whose results may go without own cells and refuting mutations."""
-    lines = (FOLDER / "waiting.txt").read_text("utf-8").splitlines()
-    return [name for line in lines if (name := line.partition("#")[0].strip())]
 
 
 def untested(page: Page, mutations: Sequence[Mutation]) -> list[str]:
@@ -219,7 +214,7 @@ def run_all(jobs: dict[Page, list[Mutation]]) -> list[bool]:
             sandboxes.put(Sandbox(Path(folder, str(number))))
         for verdicts in pool.map(work, jobs):
             for caught, line in verdicts:
-                print(line, flush=True)
+                print(fit(line), flush=True)
                 results.append(caught)
     return results
 
@@ -235,11 +230,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         help="the mutations that have these words in their name, or refute this label",
     )
     options = parser.parse_args(arguments)
-    tolerate_any_stream()
     pages = select(options.pages)
     for page in pages if options.pages and not options.only else []:
         for gap in untested(page, mutations_of(page)) + strays(page, mutations_of(page)):
-            print(f"to do    {page.name}: {gap}")
+            say(f"to do    {page.name}: {gap}")
     jobs = pick(pages, options.only)
     if not jobs:
         raise SystemExit(f"There are no mutations for these pages in {FOLDER}")

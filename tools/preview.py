@@ -11,7 +11,8 @@ from pathlib import Path
 
 import yaml
 
-from tools import ROOT, browser, tolerate_any_stream
+from pgbook._base.format import say
+from tools import ROOT, browser
 from tools.pages import Page, all_pages, select
 
 SLICE = 1400
@@ -85,16 +86,16 @@ def report(page: Page, log: str) -> int:
         if line.startswith(tuple(f"book/{other.name}.md" for other in others)):
             continue
         if "term not in glossary" in line and not page.path.with_name("glossary.md").exists():
-            print(f"not written yet: the glossary's {line.partition('glossary: ')[2]}")
+            say(f"not written yet: the glossary's {line.partition('glossary: ')[2]}")
             continue
         missing = re.search(r"(?:label:?|not found:|unknown document:?) '?([\w/.#-]+)", line, re.I)
         target = missing[1] if missing and "duplicate" not in line.lower() else ""
         if target and re.search(rf"(: |\(){re.escape(target)}(\)|$)", elsewhere, re.M):
-            print(f"on another page, so unresolved in a preview: {target}")
+            say(f"on another page, so unresolved in a preview: {target}")
         elif target and f"-{page.name[:2]}-" not in target:
-            print(f"not written yet: {target}")
+            say(f"not written yet: {target}")
         else:
-            print(line)
+            say(line)
             count += bool(re.search("WARNING|ERROR|CRITICAL", line))
     return count
 
@@ -121,7 +122,7 @@ def photograph(html: Path, out: Path, screen: str, dark: bool, unfold: bool) -> 
             tab.evaluate(f"window.scrollTo({{top: {top}, behavior: 'instant'}})")
             path = out / f"{stem}-{number:02}.png"
             tab.screenshot(path=path, clip={**box, "y": 0, "height": SLICE}, timeout=0)
-            print(path)
+            say(str(path))
         browser.unfold(tab)
         return browser.faults(tab)
 
@@ -135,7 +136,6 @@ def main() -> int:
     parser.add_argument("--open", action="store_true", help="with every fold open")
     parser.add_argument("--no-screenshots", action="store_true", help="warnings only")
     options = parser.parse_args()
-    tolerate_any_stream()
     (page,) = select([options.page])
     out = options.out.resolve()
     folder = out / f"build-{page.name}"
@@ -145,15 +145,15 @@ def main() -> int:
     log = build(folder).stderr
     problems = report(page, re.sub(r"\x1b\[[\d;]*m", "", log).replace(f"{folder}/", ""))
     if not html.exists():
-        print("The page did not build.")
+        say("The page did not build.")
         return 1
-    print(html)
+    say(str(html))
     if not options.no_screenshots and browser.find_chromium():
         screen = "phone" if options.phone else "desktop"
         for fault in photograph(html, out, screen, options.dark, options.open):
-            print(fault)
+            say(fault)
             problems += 1
-    print(f"{problems} to mend")
+    say(f"{problems} to mend")
     return int(problems > 0)
 
 

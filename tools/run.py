@@ -13,7 +13,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from tools import tolerate_any_stream
+from pgbook._base.format import fit
 from tools.environment import WORKERS, cell_environment
 from tools.pages import Cell, Page, select
 
@@ -156,7 +156,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--figures", type=Path, help="save the figures in this folder")
     parser.add_argument("--quiet", action="store_true", help="print verdicts only")
     options = parser.parse_args(arguments)
-    tolerate_any_stream()
     jobs = [(page, seed) for page in select(options.pages) for seed in options.seed]
     quiet = options.quiet or len(jobs) > 1
 
@@ -170,7 +169,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     failed = 0
     with ThreadPoolExecutor(1 if options.pages else WORKERS) as pool:
         for passed, text in pool.map(run, jobs):
-            print(text, flush=True)
+            print(fit(text), flush=True)
             failed += not passed
     print(f"{len(jobs) - failed} passed, {failed} failed")
     return int(failed > 0)
