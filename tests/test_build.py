@@ -89,6 +89,28 @@ def test_a_page_built_alone_keeps_its_numbers_terms_and_references(sample, tmp_p
         assert [text for text in texts if text not in html] == []
 
 
+def test_a_new_number_reaches_a_page_that_was_not_edited(sample, built):
+    page = sample / "book" / "13-sums.md"
+    earlier = "\n$$\n1 = 1\n$$ (eq-13-earlier)\n\n````{prf:proposition}"
+    page.write_text(page.read_text("utf-8").replace("\n````{prf:proposition}", earlier), "utf-8")
+    result = build(sample, sample)
+    assert result.returncode == 0, result.stderr
+    html = (sample / "_build" / "html" / "book" / "00-start.html").read_text("utf-8")
+    assert "(13.2)" in built["00-start.html"]
+    assert "(13.3)" in html
+    assert "(13.2)" not in html
+
+
+def test_a_warning_in_a_process_that_writes_pages_fails_the_build(sample, built):
+    page = sample / "book" / "sources.md"
+    text = page.read_text("utf-8")
+    page.write_text(text + "\n```nolanguage\nx\n```\n", "utf-8")
+    result = build(sample, sample)
+    page.write_text(text, "utf-8")
+    assert result.returncode != 0
+    assert "nolanguage" in result.stderr
+
+
 def test_a_warning_fails_every_build_and_no_address_means_no_button(sample, built, monkeypatch):
     monkeypatch.delenv("PGBOOK_REPOSITORY", raising=False)
     index = sample / "book" / "index.md"
