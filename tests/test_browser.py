@@ -49,6 +49,7 @@ def test_page_is_sound_at_both_widths(tab, address, page):
     [
         (r'<span class="math">\(\nosuchcommand\)</span>', "broken maths"),
         (r'<span class="math">\(\frac{1\)</span>', "maths"),
+        (r'<p style="width: 9px"><span class="math">\(x+y\)</span>. A</p>', "begins a line"),
         (r"<p>$\beta$</p>", "raw markup"),
         ('<img src="../_static/file.png">', "no alt text"),
         ('<p style="width: 2000px">wide</p>', "sideways scroll"),

@@ -103,6 +103,14 @@ _FAULTS = r"""() => {
     note("broken maths", e.getAttribute("data-mjx-error") || e.textContent);
   for (const e of all("article .math"))
     if (!e.querySelector("mjx-container")) note("raw maths", e.textContent);
+  for (const e of all("article span.math")) {
+    if (!(e.nextSibling instanceof Text && /^[.,;:?!)]/.test(e.nextSibling.data))) continue;
+    const mark = new Range();
+    mark.setStart(e.nextSibling, 0);
+    mark.setEnd(e.nextSibling, 1);
+    if (mark.getBoundingClientRect().left < e.getBoundingClientRect().right - 2)
+      note("punctuation begins a line", e.textContent);
+  }
   const prose = document.querySelector("article").cloneNode(true);
   prose.querySelectorAll("pre, code, script, .math, .sig").forEach(e => e.remove());
   const markup = /.{0,30}(\$\$|\$\S*[\\_^]|\\[a-zA-Z]{2}|```|:::|\{[a-z:]+\}).{0,30}/g;

@@ -1,10 +1,12 @@
-"""The web pages: sliders, proofs and header buttons."""
+"""The web pages: sliders, proofs, line breaks and header buttons."""
 
+import re
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from docutils import nodes
 from sphinx.application import Sphinx
+from sphinx.transforms.post_transforms import SphinxPostTransform
 
 from tools import repository
 from tools.markdown import NAMED_PROOF
@@ -36,6 +38,22 @@ def mend_boxes(app: Sphinx, doctree: nodes.document) -> None:
         if node["ids"] and not node["names"] and shared.issuperset(node["ids"]):
             serial = app.env.new_serialno("box")
             node["ids"] = [f"{node['ids'][0]}-{serial}"]
+
+
+class BindPunctuation(SphinxPostTransform):
+    """Keep a formula on one line with its punctuation: a browser sees it as a picture."""
+
+    default_priority = 700
+    formats = ("html",)
+
+    def run(self, **options: Any) -> None:
+        for formula in list(self.document.findall(nodes.math)):
+            line = formula.parent
+            place = line.index(formula)
+            after = formula.next_node(descend=False, siblings=True)
+            if isinstance(after, nodes.Text) and (marks := re.match(r"[.,;:?!)]+", after)):
+                bound = nodes.inline("", "", formula, nodes.Text(marks[0]), classes=["pg-bound"])
+                line[place : place + 2] = [bound, nodes.Text(after[marks.end() :])]
 
 
 def _link(url: str, icon: str, tooltip: str, label: str) -> dict[str, str]:
@@ -74,5 +92,6 @@ def drop_unused_scripts(
 def setup(app: Sphinx) -> None:
     app.connect("doctree-read", place_sliders)
     app.connect("doctree-read", mend_boxes)
+    app.add_post_transform(BindPunctuation)
     app.connect("html-page-context", add_buttons, priority=600)
     app.connect("html-page-context", drop_unused_scripts, priority=900)
