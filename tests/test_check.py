@@ -35,6 +35,7 @@ FAILING = {
     "1.0000, expected 1.004": lambda: check.slope(X, X, 1.004, tol=0.001),
     "✗ value": lambda: check.between([0.5, np.nan], 0, 1),
     "✗ all true": lambda: check.that(X < 50, "all true"),
+    "-1.00, expected -0.667 ±": lambda: check.slope(X, 1 / X, -2 / 3),
     "-1.00, expected -0.5": lambda: check.slope(X, 1 / X, -0.5),
     "✗ narrow": lambda: check.coverage(estimates(0.5), 0, "narrow"),
     "✗ wide": lambda: check.coverage(estimates(3), 0, "wide"),

@@ -168,7 +168,8 @@ def slope(x: ArrayLike, y: ArrayLike, expected: float, what: str = "", *, tol: f
     fitted = np.polyfit(np.log(xs), np.log(ys), 1)[0]
     decimals = math.ceil(-math.log10(tol)) + 1 if 0 < tol < 0.01 else 2
     shown = f"{round(fitted, decimals) + 0:.{decimals}f}"  # adding 0 turns -0.0 into 0.0
-    line = f"{what or 'log-log slope'}: {shown}, expected {expected:g} ± {tol:g}"
+    target = round(float(expected), decimals + 1)
+    line = f"{what or 'log-log slope'}: {shown}, expected {target:g} ± {tol:g}"
     _verdict(abs(fitted - expected) <= tol, line)
 
 
