@@ -8,6 +8,8 @@ import pytest
 from tools.pages import Page
 from tools.preview import build, lay_out
 
+pytestmark = pytest.mark.slow
+
 ADDRESS = "https://github.com/owner/name"
 
 

@@ -11,6 +11,8 @@ import pytest
 
 from tools import ROOT
 
+pytestmark = pytest.mark.slow
+
 NOTEBOOKS = sorted(ROOT.glob("book/notebooks/*.ipynb"))
 
 
