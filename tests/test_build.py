@@ -93,7 +93,8 @@ def test_a_page_built_alone_keeps_its_numbers_terms_and_references(sample, tmp_p
 
 def test_a_new_number_reaches_a_page_that_was_not_edited(sample, built):
     page = sample / "book" / "13-sums.md"
-    earlier = "\n$$\n1 = 1\n$$ (eq-13-earlier)\n\n````{prf:proposition}"
+    box = "```{prf:proposition}\n:label: thm-13-earlier\n\nOne is one.\n```"
+    earlier = f"\n$$\n1 = 1\n$$ (eq-13-earlier)\n\n{box}\n\n````{{prf:proposition}}"
     page.write_text(page.read_text("utf-8").replace("\n````{prf:proposition}", earlier), "utf-8")
     result = build(sample, sample)
     assert result.returncode == 0, result.stderr
@@ -101,6 +102,10 @@ def test_a_new_number_reaches_a_page_that_was_not_edited(sample, built):
     assert "(13.2)" in built["00-start.html"]
     assert "(13.3)" in html
     assert "(13.2)" not in html
+    # Sphinx rewrites a page with numbered boxes of its own anyway. This one has none.
+    sources = (sample / "_build" / "html" / "book" / "sources.html").read_text("utf-8")
+    assert "Proposition 13.1" in built["sources.html"]
+    assert "Proposition 13.2" in sources
 
 
 def test_a_warning_in_a_process_that_writes_pages_fails_the_build(sample, built):
